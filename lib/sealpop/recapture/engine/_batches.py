@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sealpop._compile import kernel
+from sealpop._lanes import LANES, numbers, scratch, some, where
 from sealpop._types import Floats, Ints
 
 from ..histories._histories import MISSED
 from ._chain import Chain, Process, multiply_out, pass_to_values
 from ._distinct import distinct, ranges
-from ._lanes import LANES, numbers, scratch, some, where
 from ._links import ZERO, Links, add_by_row, share_out
 from ._polynomial import Symbol
 

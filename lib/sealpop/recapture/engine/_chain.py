@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sealpop._compile import kernel
+from sealpop._lanes import numbers
 from sealpop._types import Floats, Ints
 
 from ._distinct import distinct
-from ._lanes import numbers
 from ._links import ONE, ZERO
 from ._polynomial import Polynomial, Symbol
 

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from sealpop._compile import kernel
+from sealpop._lanes import numbers, scratch, some, where
 from sealpop._types import Floats, Ints
 
 from ._chain import Chain, pass_to_values
 from ._distinct import distinct
-from ._lanes import numbers, scratch, some, where
 from ._links import ONE
 
 _RESCALE_BELOW = 1e-40

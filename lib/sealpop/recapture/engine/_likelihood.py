@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from sealpop._lanes import LANES
 from sealpop._types import Floats, Ints
 
 from ..histories._histories import Histories
 from ._batches import Batches
 from ._chain import Chain
 from ._forest import Forest
-from ._lanes import LANES
 from ._links import Links
 from ._profiles import Profiles
 from ._quadrature import MixedForest

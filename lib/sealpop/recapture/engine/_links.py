@@ -6,7 +6,7 @@ complement), a multinomial logit a larger one, and a log link a set of one with 
     coefficients --predictors--> a linear predictor for each design row --share_out--> values
 
 A *slope* is the derivative of the log-likelihood. Arrays marked "or lanes" may have a further axis of
-length LANES; see `_lanes`.
+length LANES; see `sealpop._lanes`.
 """
 
 import math
@@ -17,9 +17,8 @@ import numpy as np
 from scipy import sparse
 
 from sealpop._compile import kernel
+from sealpop._lanes import numbers
 from sealpop._types import Floats, Ints
-
-from ._lanes import numbers
 
 SUBTRACTED = -1
 FIXED = -2

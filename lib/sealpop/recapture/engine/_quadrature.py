@@ -6,11 +6,11 @@ from functools import lru_cache
 import numpy as np
 
 from sealpop._compile import kernel
+from sealpop._lanes import LANES, numbers, scratch, where
 from sealpop._types import Floats, Ints
 
 from ._distinct import distinct
 from ._forest import Forest
-from ._lanes import LANES, numbers, scratch, where
 from ._links import Links
 
 MOST_EFFECTS = 3

@@ -8,13 +8,13 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from sealpop._lanes import LANES
 from sealpop._types import Floats, Ints
 from sealpop.inference import LogDensity
 
 from ..engine._chain import Process
 from ..engine._design import Cohorts, DesignData, Shape, checked_copy
 from ..engine._distinct import ranges
-from ..engine._lanes import LANES
 from ..engine._laplace import Marginal
 from ..engine._likelihood import HistoryLikelihood
 from ..engine._links import predictors

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sealpop._compile import kernel
+from sealpop._lanes import LANES, numbers
 from sealpop._types import Floats, Ints
 
-from ..engine._lanes import LANES, numbers
 from ..engine._links import FIXED, NO_TOTAL, predictors, slope_in_coefficients
 from ..engine._matrix import independent_columns
 
