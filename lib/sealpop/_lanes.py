@@ -1,10 +1,12 @@
 """Eight numbers that a kernel treats as one, so that the processor works on them together.
 
 A kernel calls `numbers(array)` on each of its arrays of floats. An array of shape (n,) stays as it
-is. One of shape (n, LANES) becomes n *lanes*, on which arithmetic, comparisons, `min`, `max` and
-`math.exp`, `log`, `log1p` and `expm1` work lane by lane. So one source is compiled both for single
+is. One of shape (n, LANES) becomes n *lanes*, on which arithmetic, comparisons, `abs`, `min`, `max` and
+`math.sqrt`, `exp`, `log`, `log1p` and `expm1` work lane by lane. So one source is compiled both for single
 numbers and for eight animals, quadrature nodes or trial points at once. A comparison of lanes has
-no single truth: branch on `some(test)`, or choose with `where(test, a, b)`.
+no single truth: join two with `&`, branch on `some(test)`, or choose with `where(test, a, b)`.
+
+In lanes, `exp` cuts its argument off at ±700, and `log` is wrong at infinity and below 1e-307.
 
 numba's own vectoriser cannot do this, because the kernels reach their arrays through tables of positions.
 """
@@ -18,6 +20,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.core.typeconv import Conversion
 from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
 
@@ -37,6 +40,16 @@ def numbers(array: Floats) -> Any:
     return array
 
 
+def number_table(array: Floats) -> Any:
+    """As `numbers`, for the shapes (m, n, LANES) and (m, n)."""
+    return array
+
+
+def in_lanes(array: Floats) -> Any:
+    """In a kernel, view a contiguous array of n * LANES numbers as n lanes."""
+    return array.reshape(-1, LANES)
+
+
 def where(test: Any, if_true: Any, if_false: Any) -> Any:
     """In a kernel, choose lane by lane."""
     return if_true if test else if_false
@@ -45,6 +58,11 @@ def where(test: Any, if_true: Any, if_false: Any) -> Any:
 def some(test: Any) -> bool:
     """In a kernel, tell whether the test holds in any lane."""
     return bool(test)
+
+
+def across(value: Any) -> float:
+    """In a kernel, add up the lanes."""
+    return value
 
 
 class _Scratch(threading.local):
@@ -91,34 +109,58 @@ register_model(_TestType)(
 
 @lower_cast(types.Float, _LanesType)
 @lower_cast(types.Integer, _LanesType)
+@lower_cast(types.Boolean, _TestType)
 def _to_every_lane(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
-    value, first = context.cast(builder, value, source, types.float64), ir.IntType(32)(0)
-    vector = builder.insert_element(_DOUBLES(ir.Undefined), value, first)
+    value = context.cast(builder, value, source, types.float64) if target == _lanes else value
+    first = ir.IntType(32)(0)
+    vector = builder.insert_element(ir.VectorType(value.type, LANES)(ir.Undefined), value, first)
     return builder.shuffle_vector(vector, vector, ir.VectorType(first.type, LANES)([0] * LANES))
 
 
-@type_callable(numbers)
-def _type_numbers(context: Any) -> Any:
-    def typer(array: Any) -> Any:
-        if array.ndim == 1:
-            return array
-        return types.Array(_lanes, 1, "C", aligned=False) if array.layout == "C" else None
+def _viewed(array: Any, dimensions: int) -> Any:
+    if array.ndim == dimensions:
+        return array
+    return types.Array(_lanes, dimensions, "C", aligned=False) if array.layout == "C" else None
 
-    return typer
+
+type_callable(numbers)(lambda context: lambda array: _viewed(array, 1))
+type_callable(number_table)(lambda context: lambda array: _viewed(array, 2))
+
+
+def _uncounted(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    if context.enable_nrt:
+        raise TypeError("lanes are for kernels compiled with _nrt=False, which count no references")
+    return context.make_array(signature.args[0])(context, builder, arguments[0])
+
+
+def _lanes_at(context: Any, builder: Any, signature: Any, source: Any, shape: Any, strides: Any) -> Any:
+    view = context.make_array(signature.return_type)(context, builder)
+    data, size = builder.bitcast(source.data, view.data.type), context.get_constant(types.intp, 8 * LANES)
+    context.populate_array(view, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None)
+    return view._getvalue()
 
 
 @lower_builtin(numbers, types.Array)
+@lower_builtin(number_table, types.Array)
 def _view(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    if context.enable_nrt:
-        raise TypeError("numbers() is for kernels compiled with _nrt=False, which count no references")
-    if signature.args[0].ndim == 1:
+    source = _uncounted(context, builder, signature, arguments)
+    if signature.args[0] == signature.return_type:
         return arguments[0]
-    source = context.make_array(signature.args[0])(context, builder, arguments[0])
-    view = context.make_array(signature.return_type)(context, builder)
-    size = context.get_constant(types.intp, 8 * LANES)
-    data, shape = builder.bitcast(source.data, view.data.type), [builder.extract_value(source.shape, 0)]
-    context.populate_array(view, data=data, shape=shape, strides=[size], itemsize=size, meminfo=None)
-    return view._getvalue()
+    shape, strides = (cgutils.unpack_tuple(builder, part)[:-1] for part in (source.shape, source.strides))
+    return _lanes_at(context, builder, signature, source, shape, strides)
+
+
+@type_callable(in_lanes)
+def _type_in_lanes(context: Any) -> Any:
+    lanes = types.Array(_lanes, 1, "C", aligned=False)
+    return lambda array: lanes if (array.dtype, array.ndim, array.layout) == (types.float64, 1, "C") else None
+
+
+@lower_builtin(in_lanes, types.Array)
+def _regroup(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    source = _uncounted(context, builder, signature, arguments)
+    length = builder.sdiv(source.nitems, source.nitems.type(LANES))
+    return _lanes_at(context, builder, signature, source, [length], [length.type(8 * LANES)])
 
 
 @type_callable(where)
@@ -145,6 +187,34 @@ def _any_lane(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
     if signature.args[0] != _test:
         return arguments[0]
     return builder.icmp_unsigned("!=", builder.bitcast(arguments[0], ir.IntType(LANES)), ir.IntType(LANES)(0))
+
+
+@type_callable(operator.and_)
+def _type_both(context: Any) -> Any:
+    return lambda x, y: _test if _test in (x, y) and {x, y} <= {_test, types.boolean} else None
+
+
+@lower_builtin(operator.and_, _TestType, _TestType)
+@lower_builtin(operator.and_, _TestType, types.Boolean)
+@lower_builtin(operator.and_, types.Boolean, _TestType)
+def _both(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    pairs = zip(arguments, signature.args, strict=True)
+    return builder.and_(*(context.cast(builder, *pair, _test) for pair in pairs))
+
+
+@type_callable(across)
+def _type_across(context: Any) -> Any:
+    return lambda value: types.float64
+
+
+@lower_builtin(across, types.Any)
+def _add_lanes(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    if signature.args[0] != _lanes:
+        return arguments[0]
+    terms = [builder.extract_element(arguments[0], ir.IntType(32)(lane)) for lane in range(LANES)]
+    while half := len(terms) // 2:
+        terms = [builder.fadd(terms[j], terms[half + j]) for j in range(half)]
+    return terms[0]
 
 
 class _Code:
@@ -179,6 +249,11 @@ class _Code:
     def choose(self, if_true: Any, if_false: Any) -> "_Code":
         choices = self._operand(if_true), self._operand(if_false)
         return _Code(self.builder, self.builder.select(self.value, *choices))
+
+    def intrinsic(self, name: str) -> "_Code":
+        kind = ir.FunctionType(_DOUBLES, [_DOUBLES])
+        function = cgutils.get_or_insert_function(self.builder.module, kind, f"llvm.{name}.v{LANES}f64")
+        return _Code(self.builder, self.builder.call(function, [self.value]))
 
     def series(self, coefficients: Sequence[float]) -> "_Code":
         """Sum a power series, as its even and odd halves, which the processor can overlap."""
@@ -259,11 +334,13 @@ def _define(function: Any, write: Callable[..., _Code], operands: int = 2, resul
 for _name in ("add", "sub", "mul", "truediv"):
     _define(getattr(operator, _name), getattr(operator, _name))
     _define(getattr(operator, "i" + _name), getattr(operator, _name))
-for _name, _sign in (("lt", "<"), ("gt", ">"), ("eq", "=="), ("ne", "!=")):
+for _name, _sign in (("lt", "<"), ("le", "<="), ("gt", ">"), ("ge", ">="), ("eq", "=="), ("ne", "!=")):
     _define(getattr(operator, _name), lambda x, y, sign=_sign: x.test(sign, y), result=_test)
 _define(min, _smaller)
 _define(max, _larger)
 _define(operator.neg, lambda x: x * -1, 1)
+_define(abs, lambda x: x.intrinsic("fabs"), 1)
+_define(math.sqrt, lambda x: x.intrinsic("sqrt"), 1)
 _define(math.exp, _exp, 1)
 _define(math.log, _log, 1)
 _define(math.log1p, _log1p, 1)

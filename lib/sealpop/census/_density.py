@@ -1,4 +1,8 @@
-"""Compiled likelihood and posterior density, shared by the samplers and the optimiser."""
+"""Compiled likelihood and posterior density, shared by the samplers and the optimiser.
+
+The kernels choose with `where` instead of branching, so that they also work on eight points at once: see
+`sealpop._lanes`.
+"""
 
 from __future__ import annotations
 
@@ -8,6 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sealpop._compile import kernel
+from sealpop._lanes import LANES, number_table, numbers, some, where
+from sealpop._special import STIRLING_FROM, scaled_normal_tail, stirling_series
 from sealpop._types import Floats, Ints
 
 # Every kernel sees all seven parameters in this order. A model frees some and holds the others.
@@ -16,8 +22,6 @@ SIZE, ARRIVAL_MEAN, ARRIVAL_SD, SLOPE, TENURE_MEAN, TENURE_SD, EXTRA_CV = range(
 
 # Below this the negative binomial cannot be told from the Poisson.
 POISSON_CV = 1e-8
-_ROOT_HALF = math.sqrt(0.5)
-_LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
 class Target(NamedTuple):
@@ -38,37 +42,22 @@ class Target(NamedTuple):
 
 
 @kernel
-def _log_far_tail(z: float) -> float:
-    """log Φ(z) for z < −30, by its asymptotic series."""
-    s = 1.0 / (z * z)
-    return (
-        -0.5 * z * z
-        - math.log(-z)
-        - _LOG_ROOT_TWO_PI
-        + math.log1p(-s * (1 - 3 * s * (1 - 5 * s * (1 - 7 * s))))
-    )
-
-
-@kernel
 def share_present(arrived: float, departed: float) -> tuple[float, float]:
     """Φ(arrived) − Φ(departed) and its logarithm, which stays accurate far into both tails."""
-    if not arrived > departed:
-        return 0.0, -math.inf
-    if arrived + departed > 0:
-        # Late in the season both terms are nearly 1: subtract their complements instead.
-        arrived, departed = -departed, -arrived
-    if arrived > -30:
-        share = 0.5 * (math.erfc(-arrived * _ROOT_HALF) - math.erfc(-departed * _ROOT_HALF))
-        return (share, math.log(share)) if share > 0 else (0.0, -math.inf)
-    larger = _log_far_tail(arrived)
-    log_share = larger + math.log(-math.expm1(_log_far_tail(departed) - larger))
-    return math.exp(log_share), log_share
+    # Late in the season both terms are nearly 1: subtract their complements instead.
+    upper, lower = min(arrived, -departed), min(departed, -arrived)
+    exponent = -0.5 * upper * upper
+    height, near = math.exp(exponent), scaled_normal_tail(upper)
+    far = scaled_normal_tail(lower) * math.exp(0.5 * (upper - lower) * (upper + lower))
+    rest = where(upper < 0, near - far, 1 - height * (near + far))
+    rest = where((arrived > departed) & (rest > 0), rest, 0.0)
+    return where(upper < 0, height * rest, rest), math.log(rest) + where(upper < 0, exponent, 0.0)
 
 
 @kernel
 def departure_variance(arrival_sd: float, slope: float, tenure_sd: float, residual: bool) -> float:
-    factor = (1 + slope) ** 2 if residual else 1 + 2 * slope
-    return factor * arrival_sd**2 + tenure_sd**2
+    factor = (1 + slope) * (1 + slope) if residual else 1 + 2 * slope
+    return factor * (arrival_sd * arrival_sd) + tenure_sd * tenure_sd
 
 
 @kernel
@@ -86,19 +75,20 @@ def log_curves(thetas: Floats, day: Floats, residual: bool) -> Floats:
     return result
 
 
-@kernel
+@kernel(_nrt=False)
 def _fill_shares(theta: Floats, target: Target, work: Floats) -> float:
     """Put each day's share and its logarithm in ``work``; return their sum, or 0 outside the bounds."""
     variance = departure_variance(theta[ARRIVAL_SD], theta[SLOPE], theta[TENURE_SD], target.residual)
-    if not (
-        theta[ARRIVAL_SD] > 0
-        and target.slope_lower <= theta[SLOPE] <= target.slope_upper
-        and theta[TENURE_MEAN] > 0
-        and theta[TENURE_SD] >= 0
-        and theta[EXTRA_CV] >= 0
-        and 0 < variance < math.inf
-    ):
-        return 0.0
+    inside = (
+        (theta[ARRIVAL_SD] > 0)
+        & (theta[SLOPE] >= target.slope_lower)
+        & (theta[SLOPE] <= target.slope_upper)
+        & (theta[TENURE_MEAN] > 0)
+        & (theta[TENURE_SD] >= 0)
+        & (theta[EXTRA_CV] >= 0)
+        & (variance > 0)
+        & (variance < math.inf)
+    )
     per_arrival_sd, per_departure_sd = 1 / theta[ARRIVAL_SD], 1 / math.sqrt(variance)
     total = 0.0
     for i in range(target.day.size):
@@ -107,42 +97,41 @@ def _fill_shares(theta: Floats, target: Target, work: Floats) -> float:
             since * per_arrival_sd, (since - theta[TENURE_MEAN]) * per_departure_sd
         )
         total += work[0, i]
-    return total
+    return where(inside, total, 0.0)
 
 
 @kernel
 def log_rising_ratio(shape: float, count: float) -> float:
     """log[Γ(shape + count) / (Γ(shape) shape^count)], without cancellation when the shape is large."""
+    total = 0.0
+    if some(shape < STIRLING_FROM):
+        above = below = 1.0
+        for j in range(STIRLING_FROM):
+            above, below = above * (shape + j), below * (shape + count + j)
+        total = math.log(above / below) + count * math.log1p(STIRLING_FROM / shape)
+        shape = shape + STIRLING_FROM
     both = shape + count
-    if shape < 30:
-        return math.lgamma(both) - math.lgamma(shape) - count * math.log(shape)
-    a, b = 1 / both, 1 / shape
-    return (both - 0.5) * math.log1p(count * b) - count + (a - b) / 12 - (a * a * a - b * b * b) / 360
+    remainder = stirling_series(both)[0] - stirling_series(shape)[0]
+    return total + (both - 0.5) * math.log1p(count / shape) - count + remainder
 
 
-@kernel
+@kernel(_nrt=False)
 def _log_probability_of_counts(theta: Floats, target: Target, work: Floats) -> float:
-    size, cv = theta[SIZE], theta[EXTRA_CV]
-    if not 0 < size < math.inf:
-        return -math.inf
-    log_size = math.log(size)
+    size, cv = theta[SIZE], max(theta[EXTRA_CV], POISSON_CV)
+    log_size, shape, poisson = math.log(size), 1 / (cv * cv), not some(theta[EXTRA_CV] >= POISSON_CV)
     total = -target.log_factorials
     for i in range(target.day.size):
-        if target.counts[i] > 0:
-            total += target.counts[i] * (log_size + work[1, i])
-    if cv < POISSON_CV:
-        for i in range(target.day.size):
-            total -= size * work[0, i]
-        return total
-    shape = 1 / (cv * cv)
-    for i in range(target.day.size):
         count = target.counts[i]
-        total += log_rising_ratio(shape, count)
-        total -= (count + shape) * math.log1p(size * work[0, i] / shape)
-    return total if math.isfinite(total) else -math.inf
+        if count > 0:
+            total += count * (log_size + work[1, i])
+        if poisson:
+            total -= size * work[0, i]
+        else:
+            total += log_rising_ratio(shape, count) - (count + shape) * math.log1p(size * work[0, i] / shape)
+    return where((size > 0) & (size < math.inf) & (abs(total) < math.inf), total, -math.inf)
 
 
-@kernel
+@kernel(_nrt=False)
 def log_likelihood(theta: Floats, target: Target, work: Floats) -> float:
     """``work`` is scratch space of shape (2, days)."""
     if not _fill_shares(theta, target, work) > 0:
@@ -160,58 +149,63 @@ def log_likelihoods(thetas: Floats, target: Target) -> Floats:
     return result
 
 
-@kernel
+@kernel(_nrt=False)
 def log_prior(theta: Floats, target: Target) -> float:
-    if not (0 < theta[SIZE] <= target.size_limit and theta[ARRIVAL_SD] <= target.arrival_sd_limit):
-        return -math.inf
-    total = -math.log(theta[SIZE]) if target.log_size_prior else 0.0
+    size = theta[SIZE]
+    total = -math.log(size) if target.log_size_prior else 0.0
     for j in target.free:
-        total -= 0.5 * ((theta[j] - target.centre[j]) / target.prior_sd[j]) ** 2
-    return total
+        score = (theta[j] - target.centre[j]) * (1 / target.prior_sd[j])
+        total -= 0.5 * score * score
+    inside = (size > 0) & (size <= target.size_limit) & (theta[ARRIVAL_SD] <= target.arrival_sd_limit)
+    return where(inside, total, -math.inf)
 
 
-@kernel
-def log_density(point: Floats, target: Target, theta: Floats, work: Floats) -> float:
-    """The log posterior in sampling coordinates; ``theta`` receives the parameters themselves.
+@kernel(_nrt=False)
+def log_density(points: Floats, target: Target, thetas: Floats, space: Floats, values: Floats) -> None:
+    """Put the log posterior at ``points`` (free, LANES), in sampling coordinates, in ``values[0]``.
+
+    ``thetas`` (7, LANES) receives the parameters themselves, and ``space`` (2, days, LANES) is scratch.
 
     N is replaced by the log of the expected sum of the counts. With Poisson counts that sum is
     independent of all other parameters, which removes the ridge between N and tenure.
     The arrival SD is logged, and the slope is a logit between its bounds. The extra CV is
     often near zero, where its logarithm has a long tail, so its square root is used.
     """
+    point, theta, work = numbers(points), numbers(thetas), number_table(space)
     for j in range(theta.size):
         theta[j] = target.centre[j]
-    log_jacobian = 0.0
+    jacobian = 1.0
     for k in range(1, point.size):
         j = target.free[k]
         if j == ARRIVAL_SD:
             theta[j] = math.exp(point[k])
-            log_jacobian += point[k]
+            jacobian *= theta[j]
         elif j == EXTRA_CV:
-            if point[k] <= 0:
-                return -math.inf
-            theta[j] = point[k] ** 2
-            log_jacobian += math.log(point[k])
+            theta[j] = point[k] * point[k]
+            jacobian *= max(point[k], 0.0)
         elif j == SLOPE:
             position = 1 / (1 + math.exp(-point[k]))
             theta[j] = target.slope_lower + position * (target.slope_upper - target.slope_lower)
-            log_jacobian += math.log(position * (1 - position))
+            jacobian *= position * (1 - position)
         else:
             theta[j] = point[k]
-    total_share = _fill_shares(theta, target, work)
-    if not total_share > 0:
-        return -math.inf
-    theta[SIZE] = math.exp(point[0]) / total_share
-    log_jacobian += math.log(theta[SIZE])
-    value = _log_probability_of_counts(theta, target, work) + log_prior(theta, target) + log_jacobian
-    return value if math.isfinite(value) else -math.inf
+    theta[SIZE] = math.exp(point[0]) / _fill_shares(theta, target, work)
+    value = _log_probability_of_counts(theta, target, work) + log_prior(theta, target)
+    value += math.log(jacobian * theta[SIZE])
+    numbers(values)[0] = where(abs(value) < math.inf, value, -math.inf)
 
 
 @kernel
-def log_densities(points: Floats, target: Target) -> tuple[Floats, Floats]:
-    """`log_density` of each row of ``points`` (row, free), and the parameters (row, 7) they stand for."""
-    work = np.empty((2, target.day.size))
-    values, thetas = np.empty(points.shape[0]), np.empty((points.shape[0], len(NAMES)))
-    for row in range(points.shape[0]):
-        values[row] = log_density(points[row], target, thetas[row], work)
-    return values, thetas
+def log_densities(points: Floats, target: Target) -> Floats:
+    """`log_density` of each row of ``points`` (row, free)."""
+    rows, size = points.shape
+    trial, thetas = np.empty((size, LANES)), np.empty((len(NAMES), LANES))
+    work, values, result = np.empty((2, target.day.size, LANES)), np.empty((1, LANES)), np.empty(rows)
+    for first in range(0, rows, LANES):
+        for lane in range(LANES):
+            for k in range(size):
+                trial[k, lane] = points[min(first + lane, rows - 1), k]
+        log_density(trial, target, thetas, work, values)
+        for row in range(first, min(first + LANES, rows)):
+            result[row] = values[0, row - first]
+    return result

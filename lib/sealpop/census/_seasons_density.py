@@ -86,7 +86,7 @@ def place(
     reference, stay, expected, slopes = linear
     # A run's precision (lower triangle), then its Cholesky factor; the last row is the linear term.
     factor, offset, inverse, prior = np.empty((5, 4)), np.empty(4), np.empty(4), np.empty(4)
-    shares = np.empty(np.diff(run_start[first : last + 1]).max())
+    shares = np.empty(run_start[last] - run_start[first])
     variance = shared[CV] ** 2
     poisson = shared[CV] < POISSON_CV
     spreads = shared[MEAN_SPREAD] * shared[SD_SPREAD] * shared[SLOPE_SPREAD]

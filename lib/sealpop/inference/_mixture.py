@@ -103,4 +103,8 @@ def _shape(point: Floats, means: Floats, inverses: Floats, component: int) -> fl
         for column in range(row + 1):
             white += inverses[component, row, column] * (point[column] - means[component, column])
         distance += white * white
-    return (1 / math.sqrt(1 + distance / _DEGREES)) ** (_DEGREES + point.size)
+    # Lanes have no powers.
+    root, shape = 1 / math.sqrt(1 + distance * (1 / _DEGREES)), 1.0
+    for _ in range(_DEGREES + point.size):
+        shape *= root
+    return shape
