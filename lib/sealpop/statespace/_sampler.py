@@ -78,9 +78,8 @@ def _propose(
 ) -> tuple[Floats, Dynamics, Floats, Floats]:
     points = proposal.draw(size, rng)
     dynamics = target.dynamics(points, proposal.log_density(points))
-    values, log_weights = rng.standard_normal((size, target.size)), np.empty((size, 2))
-    draw_latent(target.layout, dynamics, 0, values, log_weights)
-    return points, dynamics, values, log_weights
+    values = rng.standard_normal((size, target.size))
+    return points, dynamics, values, draw_latent(target.layout, dynamics, values)
 
 
 def _tune(target: Target, effort: int, rng: np.random.Generator) -> StudentMixture:
