@@ -1,4 +1,7 @@
-"""The compiled core of a density-dependent model: one year's step, and the ages of a steady population."""
+"""The compiled core of a density-dependent model: one year's step, and the ages of a steady population.
+
+These are plain loops, because numba takes seconds to compile each sum or assignment of whole arrays.
+"""
 
 from typing import NamedTuple
 
@@ -35,19 +38,30 @@ def survival_at(rates: Rates, density: Floats) -> Floats:
 
 
 @kernel
+def _dot(weights: Floats, numbers: Floats) -> float:
+    total = 0.0
+    for age in range(len(numbers)):
+        total += weights[age] * numbers[age]
+    return total
+
+
+@kernel
 def _left_after(numbers: Floats, harvested: Floats, take: float) -> tuple[Floats, float]:
-    available = (numbers * harvested).sum()
-    if available <= take:
-        return numbers * (1 - harvested), available
-    return numbers * (1 - harvested * (take / available)), take
+    available, left = _dot(harvested, numbers), np.empty(len(numbers))
+    share = 1.0 if available <= take else take / available
+    for age in range(len(numbers)):
+        left[age] = numbers[age] * (1 - harvested[age] * share)
+    return left, available if available <= take else take
 
 
 @kernel
 def step(rates: Rates, numbers: Floats, harvested: Floats, take: float, mode: int) -> tuple[Floats, float]:
     """Next year's numbers and the animals taken, which is all there are if the quota cannot be met."""
     left, taken = (numbers, 0.0) if mode == AFTER else _left_after(numbers, harvested, take)
-    survival = survival_at(rates, (rates.counted * (left if mode == COMPENSATED else numbers)).sum(axis=1))
-    following = np.zeros_like(numbers)
+    density, following = np.empty(len(rates.counted)), np.zeros(len(numbers))
+    for rule in range(len(density)):
+        density[rule] = _dot(rates.counted[rule], left if mode == COMPENSATED else numbers)
+    survival = survival_at(rates, density)
     for age in range(len(numbers)):
         following[0] += rates.fecundity[age] * left[age]
         following[min(age + 1, len(numbers) - 1)] += survival[age] * left[age]
@@ -62,19 +76,25 @@ def run(rates: Rates, numbers: Floats, harvested: Floats, takes: Floats, mode: i
     """
     for year in range(len(takes)):
         following, takes[year] = step(rates, numbers[year], harvested, takes[year], mode)
-        if not following.sum() < 1e300:
+        total = 0.0
+        for age in range(len(following)):
+            total += following[age]
+        if not total < 1e300:
             return year + 1
-        if following.sum() < floor:
-            takes[year + 1 :] = 0
+        if total < floor:
+            for later in range(year + 1, len(takes)):
+                takes[later] = 0
             break
-        numbers[year + 1] = following
+        for age in range(len(following)):
+            numbers[year + 1, age] = following[age]
     return 0
 
 
 @kernel
 def _cohort(survival: Floats, kept: Floats) -> Floats:
     # Numbers at each age, ahead of the harvest, for one recruit a year.
-    numbers = np.ones_like(survival)
+    numbers = np.empty(len(survival))
+    numbers[0] = 1.0
     for age in range(len(survival) - 1):
         numbers[age + 1] = numbers[age] * kept[age] * survival[age]
     numbers[-1] /= 1 - kept[-1] * survival[-1]
@@ -89,17 +109,20 @@ def steady_ages(rates: Rates, recruits: float, kept: Floats, mode: int) -> Float
     density and the numbers that it gives lie on either side of the one root, and each trial narrows the
     bracket from both ends. Sweeps over the rules repeat until none moves. NaN if they never settle.
     """
-    # A harvest taken after one year's step is taken before the next, which then sees the thinned numbers.
-    weights = recruits * rates.counted * (np.ones_like(kept) if mode == BEFORE else kept)
-    density = np.zeros(len(weights))
-    most = (weights * _cohort(rates.survival, kept)).sum(axis=1)
+    rules, ages = rates.counted.shape
+    weights, density, most = np.empty((rules, ages)), np.zeros(rules), np.empty(rules)
+    for rule in range(rules):
+        # A harvest taken after one year's step is taken before the next, which then sees the thinned numbers.
+        for age in range(ages):
+            weights[rule, age] = recruits * rates.counted[rule, age] * (1.0 if mode == BEFORE else kept[age])
+        most[rule] = _dot(weights[rule], _cohort(rates.survival, kept))
     for _ in range(_MAX_SWEEPS):
         settled = True
         for rule in range(len(density)):
             previous, low, high = density[rule], 0.0, most[rule]
             density[rule] = high
             while True:
-                counted = (weights[rule] * _cohort(survival_at(rates, density), kept)).sum()
+                counted = _dot(weights[rule], _cohort(survival_at(rates, density), kept))
                 if counted > density[rule]:
                     low, high = density[rule], min(high, counted)
                 else:
@@ -111,4 +134,4 @@ def steady_ages(rates: Rates, recruits: float, kept: Floats, mode: int) -> Float
             settled &= rule == 0 or abs(density[rule] - previous) <= 1e-13 * most[rule]
         if settled:
             return _cohort(survival_at(rates, density), kept)
-    return np.full_like(kept, np.nan)
+    return np.full(ages, np.nan)
