@@ -14,22 +14,33 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import caching, serialize
+from numba.core import caching, ccallback, serialize
+from numba.core.registry import CPUDispatcher
 
 from ._fingerprint import fingerprint
 
 _VERSIONS_KEPT = 24  # of each kernel: for other argument types, processors and recent edits
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
 def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
     """Compile `function` with numba, cached on disk wherever a cache can be written."""
     if function is None:
         return partial(kernel, **options)
-    compiled: Any = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
+    compiled: Any = numba.njit(**{**_OPTIONS, "no_cfunc_wrapper": True, **options})(function)
     if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
         # With no writable folder numba raises this error, and each process compiles for itself.
         with contextlib.suppress(RuntimeError):
             compiled._cache = _Cache(compiled)
+    return compiled
+
+
+def callback(function: Callable[..., Any], signature: Any) -> Any:
+    """Compile `function` for C code to call, and cache it as a kernel is."""
+    compiled: Any = ccallback.CFunc(function, (signature.args, signature.return_type), {}, dict(_OPTIONS))
+    with contextlib.suppress(RuntimeError):
+        compiled._cache = _Cache(CPUDispatcher(function, targetoptions=dict(_OPTIONS)))
+    compiled.compile()
     return compiled
 
 

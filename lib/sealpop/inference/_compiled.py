@@ -1,6 +1,7 @@
 """A log density that the sampler calls as machine code, with no Python between its steps."""
 
 import copy
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -11,6 +12,7 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from sealpop._compile import callback
 from sealpop._types import Floats
 
 _FLOATS, _TABLE = types.CPointer(types.float64), types.CPointer(types.intp)
@@ -21,6 +23,7 @@ _EVALUATE = types.int64(types.uint64, _FLOATS, _FLOATS, _FLOATS, _TABLE)
 _STORE = types.int64(types.uint64, types.uint64, _FLOATS, _FLOATS, types.voidptr)
 # A positive status makes nutpie reject the point and carry on.
 _REJECT = 3
+_callback = cache(callback)
 
 
 class CompiledDensity:
@@ -89,15 +92,6 @@ class CompiledDensity:
         )
 
 
-@cache
-def _callback(function: Callable[..., Any], signature: Any) -> Any:
-    try:
-        return numba.cfunc(signature, cache=True, error_model="numpy")(function)
-    except RuntimeError:
-        # numba found no writable folder.
-        return numba.cfunc(signature, error_model="numpy")(function)
-
-
 @intrinsic
 def _pointer(context: Any, address: Any) -> Any:
     def generate(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -132,16 +126,20 @@ def _evaluate(size: int, position: Any, slope: Any, value: Any, table: Any) -> i
             for j in range(n):
                 x[i] += axes[i * n + j] * z[j]
         value[0] = _call(table[0], n, x.ctypes, by_x.ctypes, table)  # type: ignore[call-arg]
-        gradient[:] = 0.0
+        for j in range(n):
+            gradient[j] = 0.0
         for i in range(n):
+            # Reading x after the call also keeps numba from freeing it before.
+            if not math.isfinite(x[i]):
+                return _REJECT
             for j in range(n):
                 gradient[j] += by_x[i] * axes[i * n + j]
-        # Reading x after the call keeps numba from freeing it before.
-        if not np.isfinite(x).all():
-            return _REJECT
     else:
         value[0] = _call(table[0], n, position, slope, table)  # type: ignore[call-arg]
-    return 0 if np.isfinite(value[0]) and np.isfinite(gradient).all() else _REJECT
+    for j in range(n):
+        if not math.isfinite(gradient[j]):
+            return _REJECT
+    return 0 if math.isfinite(value[0]) else _REJECT
 
 
 def _store(size: int, stored_size: int, position: Any, stored: Any, table: Any) -> int:

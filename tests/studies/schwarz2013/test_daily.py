@@ -85,7 +85,7 @@ def test_without_data_the_density_is_the_papers_prior_in_other_coordinates():
 
     def expected(x):
         def logits(scores):
-            return model._logits(np.r_[x[:10], scores])[0]
+            return model._logits([np.r_[x[:10], scores]])[0, 0]
 
         total = 0.0
         for at in (0, 2, 8):

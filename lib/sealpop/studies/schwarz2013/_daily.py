@@ -13,15 +13,8 @@ from sealpop._types import Floats, Seed
 from sealpop.inference import CompiledDensity, NutsPosterior, deviance_information, nuts
 from sealpop.recapture import EventStructure, Histories
 
-from ._daily_density import (
-    ALONE,
-    WITH_PUP,
-    death_logits,
-    for_the_sampler,
-    log_likelihood,
-    log_posterior,
-    tally,
-)
+from ._daily_density import daily_logits, log_posterior
+from ._daily_likelihood import ALONE, WITH_PUP, log_likelihood, tally
 from ._predation import DAY_CLASSES, LAST_DAY, by_day
 
 DAYS = np.arange(1, LAST_DAY + 1)
@@ -79,7 +72,7 @@ class DailyModel:
         self.histories, self.survival, self.degree = histories, survival, degree
         self._tally = tally(_checked_events(histories))
         # Legendre polynomials span the same curves as powers of age, without their correlation.
-        self._basis = np.ascontiguousarray(legvander(np.linspace(-1, 1, LAST_DAY), degree))
+        self._basis = np.ascontiguousarray(legvander(np.linspace(-1, 1, LAST_DAY), degree).T)
         self._day_class = (
             by_day(range(3)).astype(np.int64) if survival == "classes" else np.zeros(0, np.int64)
         )
@@ -91,7 +84,7 @@ class DailyModel:
         size = self._split + (len(DAY_CLASSES) if self.survival == "classes" else 2 + LAST_DAY)
         if vector.shape != (size,):
             raise ValueError(f"vector: expected {size} values, got shape {vector.shape}")
-        return log_posterior(*self._tally, self._basis, self._day_class, vector)
+        return self._density()(vector)
 
     def loglik(
         self, survival: ArrayLike, pup_detection: ArrayLike, mothers: Mapping[str, tuple[float, float]]
@@ -104,7 +97,7 @@ class DailyModel:
         if not np.all(shapes > 0):
             raise ValueError("mothers: need two positive shapes for 'alive' and two for 'dead'")
         hyperparameters = np.log([[a / b, a + b] for a, b in shapes]).ravel()
-        return log_likelihood(*self._tally, *map(logit, daily), hyperparameters)[0]
+        return log_likelihood(*self._tally, logit(daily), hyperparameters)[0]
 
     @property
     def start(self) -> Floats:
@@ -116,16 +109,17 @@ class DailyModel:
         """Sample with :func:`sealpop.inference.nuts`, which takes the options."""
         # How much the days differ is the slowest quantity to mix, so that version runs longer.
         defaults: dict[str, Any] = {"draws": 2000, "target_accept": 0.9} if self.survival == "daily" else {}
-        arrays = (*self._tally, self._basis, self._day_class)
-        density = CompiledDensity(for_the_sampler, len(self.start), *arrays)
-        sampled = nuts(density, self.start, seed=seed, warn=False, **(defaults | options))
+        sampled = nuts(self._density(), self.start, seed=seed, warn=False, **(defaults | options))
         posterior = DailyPosterior(self, sampled)
         if warn:
             posterior.warn_if_poor()
         return posterior
 
-    def _logits(self, vector: Floats) -> tuple[Floats, Floats]:
-        return death_logits(vector[self._split :], self._day_class), self._basis @ vector[4 : self._split]
+    def _density(self) -> CompiledDensity:
+        return CompiledDensity(log_posterior, len(self.start), *self._tally, self._basis, self._day_class)
+
+    def _logits(self, vectors: Floats) -> Floats:
+        return daily_logits(self._basis, self._day_class, np.ascontiguousarray(vectors))
 
 
 class DailyPosterior(NutsPosterior):
@@ -143,7 +137,7 @@ class DailyPosterior(NutsPosterior):
     def __init__(self, model: DailyModel, sampled: NutsPosterior) -> None:
         self.model = model
         self._vectors = vectors = sampled.to_array().reshape(-1, len(sampled.draws))
-        death, pup = np.array([model._logits(vector) for vector in vectors]).transpose(1, 0, 2)
+        death, pup = model._logits(vectors).transpose(1, 0, 2)
         self.survival, self.pup_detection = expit(-death), expit(pup)
         if model.survival == "classes":
             named = {name: self.survival[:, day - 1] for name, day in DAY_CLASSES.items()}
@@ -166,10 +160,12 @@ class DailyPosterior(NutsPosterior):
 
     def deviance_information(self) -> pd.Series:
         """The mean deviance, the effective number of parameters and DIC, with the mothers integrated out."""
-        logits = np.array([np.r_[*self.model._logits(vector), vector[:4]] for vector in self._vectors])
+        logits = np.hstack(
+            [self.model._logits(self._vectors).reshape(-1, 2 * LAST_DAY), self._vectors[:, :4]]
+        )
 
         def loglik(row: Floats) -> float:
-            return log_likelihood(*self.model._tally, row[:LAST_DAY], row[LAST_DAY:-4], row[-4:])[0]
+            return log_likelihood(*self.model._tally, row[:-4].reshape(2, LAST_DAY), row[-4:])[0]
 
         return deviance_information(loglik, logits)
 
