@@ -68,6 +68,7 @@ def across(value: Any) -> float:
 class _Scratch(threading.local):
     def __init__(self) -> None:
         self.buffers: dict[str, Floats] = {}
+        self.latest: dict[str, Floats] = {}
 
 
 _scratch = _Scratch()
@@ -78,12 +79,15 @@ def scratch(name: str, *shape: int) -> Floats:
 
     A large new array costs a page fault for every 4 kB, which takes as long as the arithmetic done in it.
     """
+    if (latest := _scratch.latest.get(name)) is not None and latest.shape == shape:
+        return latest
     size, buffer = math.prod(shape), _scratch.buffers.get(name)
     if buffer is None or len(buffer) < size:
         spare = np.empty(size + LANES)
         # Lanes that straddle two cache lines are slower to read.
         buffer = _scratch.buffers[name] = spare[-spare.ctypes.data // 8 % LANES :]
-    return buffer[:size].reshape(shape)
+    latest = _scratch.latest[name] = buffer[:size].reshape(shape)
+    return latest
 
 
 class _LanesType(types.Type):

@@ -195,6 +195,18 @@ def pass_to_values(
     for term in range(len(entry)):
         outer = weight[term] * slope[entry[term]]
         begin, end = factor_start[term], factor_start[term + 1]
+        if 3 < end - begin < 6:
+            # Multi-event models have thousands of these, and sharing the partial products halves their cost.
+            last = factor[end - 1] if end - begin == 5 else ONE
+            a, b, c, d = factor[begin], factor[begin + 1], factor[begin + 2], factor[begin + 3]
+            first_two, next_two = entries[a] * entries[b], entries[c] * entries[d]
+            slope[last] += outer * first_two * next_two
+            outer *= entries[last]
+            slope[a] += outer * next_two * entries[b]
+            slope[b] += outer * next_two * entries[a]
+            slope[c] += outer * first_two * entries[d]
+            slope[d] += outer * first_two * entries[c]
+            continue
         for j in range(begin, end):
             others = outer
             for i in range(begin, end):

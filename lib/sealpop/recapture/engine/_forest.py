@@ -128,7 +128,7 @@ class Forest:
         if count.ndim < values.ndim:
             count = np.repeat(count[:, None], *lanes, axis=1)  # type: ignore[call-overload]
         by_node, work = self._forward(entries, counted)
-        slope, loglik = np.zeros_like(entries), np.empty((1, *lanes))
+        slope, loglik = np.zeros(entries.shape), np.empty((1, *lanes))
         _backward(*self._tables, entries, *work, count, by_node, slope, loglik)
         pass_to_values(*self.chain.products, entries, slope)
         return loglik[0] if lanes else float(loglik[0]), slope[: len(values)], by_node

@@ -20,6 +20,8 @@ from ._quadrature import MixedForest
 _ONE_NODE = np.ones((1, 1)), np.ones(1)
 # Below this, batches would not repay the time that it takes to compile or load them.
 _FEWEST_STEPS_TO_BATCH = 1_000
+# The time that one value takes, in nodes of the forest: in a batch's step, and once for the whole forest.
+_COST_IN_BATCH, _COST_IN_FOREST = 0.4, 0.2
 
 
 class HistoryLikelihood:
@@ -53,12 +55,15 @@ class HistoryLikelihood:
 
     @cached_property
     def batches(self) -> Batches | None:
-        """The batches, if the process allows them and they make fewer steps than the profiles do."""
+        """The batches, if the process allows them and they should be quicker than the forest."""
         profiles, process, (_, first, end) = self._profiles, self._profiles.process, self._spans
         steps = int((end - first).sum())
         if process.initial or process.resets or not profiles.uses_covariates:
             return None
-        if not _FEWEST_STEPS_TO_BATCH <= steps < LANES * profiles.n_steps:
+        # A batch works out all its values at every step, where the forest shares those that are alike.
+        in_batches = steps / LANES * (1 + _COST_IN_BATCH * profiles.values_per_step)
+        in_forest = profiles.n_steps + _COST_IN_FOREST * len(self._links.member)
+        if steps < _FEWEST_STEPS_TO_BATCH or in_batches > in_forest:
             return None
         animals = *self._spans, profiles.cohort, profiles.first_step, self._frequency
         return Batches(process, self._links, profiles.positions(self._offsets), *animals)
