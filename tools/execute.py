@@ -12,6 +12,7 @@ from pathlib import Path
 import nbformat
 from nbformat import NotebookNode
 
+from tools.kernels import Kernels
 from tools.notebooks import code_of, copy_outputs, digest, page_name, read_notebook, replace_file
 
 KERNEL_VARIABLES = {
@@ -21,6 +22,9 @@ KERNEL_VARIABLES = {
     "LOKY_MAX_CPU_COUNT": "1",
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
+    # glibc keeps freed memory, where it would give it back and then fault it in again page by page.
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "MALLOC_TRIM_THRESHOLD_": str(2**27),
 }
 # Each kernel holds up to a gigabyte.
 _MOST_KERNELS = 4
@@ -68,12 +72,13 @@ class Runner:
 
     def run(self, notebooks: Mapping[Path, NotebookNode]) -> Iterator[tuple[Path, PageError | None]]:
         """Execute each notebook in place, and yield its page as it ends."""
-        pool = ThreadPoolExecutor(min(_cores(), _MOST_KERNELS))
+        pool = ThreadPoolExecutor(cores_to_use())
+        kernels = Kernels(len(notebooks), os.environ | KERNEL_VARIABLES)
         left = set(notebooks)
 
         def start(page: Path) -> None:
             _report(f"running  {page_name(page)}")
-            self._execute(page, notebooks[page])
+            self._execute(page, notebooks[page], kernels)
 
         try:
             # Longest first, so that no core waits long for the last page.
@@ -90,22 +95,18 @@ class Runner:
                 yield page, error
         finally:
             pool.shutdown(cancel_futures=True)
+            kernels.close()
 
-    def _execute(self, page: Path, notebook: NotebookNode) -> None:
+    def _execute(self, page: Path, notebook: NotebookNode, kernels: Kernels) -> None:
         from nbclient import NotebookClient
         from nbclient.exceptions import CellExecutionError, DeadKernelError
-        from traitlets.config import Config
 
         client = NotebookClient(
-            notebook,
-            timeout=None,
-            record_timing=False,
-            coalesce_streams=True,
-            config=Config(KernelManager={"transport_encryption": "auto"}),
+            notebook, kernels.manager(), timeout=None, record_timing=False, coalesce_streams=True
         )
         started = time.perf_counter()
         try:
-            client.execute(cwd=str(page.parent), env=os.environ | KERNEL_VARIABLES)
+            client.execute(cwd=str(page.parent), env=kernels.variables, cleanup_kc=True)
         except (CellExecutionError, DeadKernelError) as error:
             plain = re.sub(r"\x1b\[[\d;]*m", "", str(error))
             raise PageError(f"{page.name}: {plain}") from None
@@ -126,8 +127,9 @@ def _report(line: str) -> None:
     print(f"{line}\n", end="", flush=True)
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def cores_to_use() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, _MOST_KERNELS)
 
 
 def _stored_seconds(page: Path) -> float:

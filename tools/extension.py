@@ -1,6 +1,7 @@
 """The book's Sphinx extension: it runs the pages, fills in their listings, and writes the results' files."""
 
 import base64
+import gc
 import hashlib
 import os
 import re
@@ -21,7 +22,8 @@ from sphinx.util import logging
 
 from tools import findings, listings, pairs, verify
 from tools.build import Build, gather_outputs, stored_notice
-from tools.execute import PageError
+from tools.execute import PageError, cores_to_use
+from tools.kernels import CAN_FORK
 from tools.notebooks import attachments, code_cells, copy_outputs, digest, find_pages, page_name
 from tools.overview import draw_overview
 from tools.plain import plain_notebook
@@ -144,12 +146,21 @@ def add_launch_buttons(app: Sphinx, config: Config) -> None:
     options["launch_buttons"] = binder if has_address else {}
 
 
+def write_side_by_side(app: Sphinx, *_: object) -> None:
+    """Pages must be read one by one, but can be written on every core."""
+    if CAN_FORK and cores_to_use() > 1:
+        app.parallel = cores_to_use() + 1  # Sphinx counts its own process, which mostly waits
+
+
 def setup(app: Sphinx) -> dict[str, Any]:
     book = Book()
+    # Sphinx makes millions of nodes that all live on, so a search for garbage among them finds little.
+    gc.set_threshold(200_000, 50, 100)
     app.connect("config-inited", add_launch_buttons)
     app.connect("env-get-outdated", book.run_pages)
     app.connect("env-before-read-docs", book.hand_over_outputs)
     app.connect("source-read", book.fill_in)
+    app.connect("env-updated", write_side_by_side)
     app.connect("html-page-context", book.offer_notebook)
     # After the theme, which copies a notebook of its own where launch buttons are on.
     app.connect("html-page-context", book.add_to_page, priority=900)
