@@ -9,7 +9,7 @@ from sealpop._compile import kernel
 from sealpop._lanes import LANES, numbers, scratch, where
 from sealpop._types import Floats, Ints
 
-from ._distinct import distinct
+from ._distinct import distinct, ranges
 from ._forest import Forest
 from ._links import Links
 
@@ -49,10 +49,9 @@ class MixedForest:
 
     def __init__(self, forest: Forest, links: Links, frequency: Ints) -> None:
         self._forest, self._links = forest, links
-        order = np.argsort(forest.piece_row, kind="stable")
-        row, lengths = forest.piece_row[order], np.bincount(forest.piece_row, minlength=forest.n_rows)
+        lengths = np.bincount(forest.piece_row, minlength=forest.n_rows)
         pieces = np.full((forest.n_rows, lengths.max()), -1)
-        pieces[row, np.arange(len(row)) - (np.cumsum(lengths) - lengths)[row]] = forest.piece_node[order]
+        pieces[ranges(lengths)] = forest.piece_node
         history, first = distinct(pieces.T, len(pieces))
         self._ends, numbered = np.unique(pieces[first][pieces[first] >= 0], return_inverse=True)
         starts = np.r_[0, np.cumsum(lengths[first])]
