@@ -6,6 +6,7 @@ import hashlib
 import os
 import re
 import shutil
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from sphinx.application import Sphinx
 from sphinx.config import Config
 from sphinx.environment import BuildEnvironment
 from sphinx.errors import ExtensionError
+from sphinx.search.en import SearchEnglish
 from sphinx.util import logging
 
 from tools import findings, listings, pairs, verify
@@ -58,6 +60,7 @@ class Book:
         for problem in problems:
             _logger.warning("%s", problem)
         self.complete = not problems
+        self._filled = cache(self._fill)  # Sphinx asks for each page's text again when it reads it
         before = getattr(env, "sealpop_pages", {})
         now = {name: self._state(app, name) for name in env.found_docs}
         env.sealpop_pages = now  # type: ignore[attr-defined]
@@ -65,14 +68,14 @@ class Book:
 
     def hand_over_outputs(self, app: Sphinx, env: BuildEnvironment, names: list[str]) -> None:
         """Put each page's outputs where myst-nb looks before it would execute the page itself."""
-        cache = get_cache(env.mystnb_config.execution_cache_path)  # type: ignore[attr-defined]
-        cache.clear_cache()
+        store = get_cache(env.mystnb_config.execution_cache_path)  # type: ignore[attr-defined]
+        store.clear_cache()
         for name in self.build.notebooks.keys() & names:
             path = Path(env.doc2path(name))
             notebook = read_myst_markdown_notebook(path.read_text(encoding="utf-8"), path=path)
             copy_outputs(self.build.notebooks[name], notebook)
             notebook.metadata.language_info = {"name": "python", "pygments_lexer": "ipython3"}
-            cache.cache_notebook_bundle(
+            store.cache_notebook_bundle(
                 CacheBundleIn(notebook, str(path)), check_validity=False, overwrite=True
             )
 
@@ -121,7 +124,7 @@ class Book:
         notebook = self.build.notebooks.get(name)
         return digest([text, notebook and [cell.outputs for cell in code_cells(notebook)]])
 
-    def _filled(self, app: Sphinx, name: str, text: str) -> str:
+    def _fill(self, app: Sphinx, name: str, text: str) -> str:
         if _OVERVIEW.search(text):
             path = Path(app.doctreedir) / "findings-at-a-glance.png"
             words = draw_overview(self.build.results, path)
@@ -152,10 +155,19 @@ def write_side_by_side(app: Sphinx, *_: object) -> None:
         app.parallel = cores_to_use() + 1  # Sphinx counts its own process, which mostly waits
 
 
+class QuickEnglish(SearchEnglish):
+    """Finds each word's stem once for the search index, and not once a page."""
+
+    def init(self, options: dict[str, str]) -> None:
+        super().init(options)
+        self.stemmer.stemWord = cache(self.stemmer.stemWord)
+
+
 def setup(app: Sphinx) -> dict[str, Any]:
     book = Book()
     # Sphinx makes millions of nodes that all live on, so a search for garbage among them finds little.
     gc.set_threshold(200_000, 50, 100)
+    app.add_search_language(QuickEnglish)
     app.connect("config-inited", add_launch_buttons)
     app.connect("env-get-outdated", book.run_pages)
     app.connect("env-before-read-docs", book.hand_over_outputs)

@@ -247,9 +247,9 @@ def _report(
 
 
 def _totals(parts: pd.DataFrame, members: dict[str, list[str]]) -> pd.DataFrame:
-    rows = []
+    rows, (test, statistic, df, z) = [], (parts[name].to_numpy() for name in ("test", "statistic", "df", "z"))
     for tests in members.values():
-        own = parts[parts["test"].isin(tests)]
-        z = own["z"].sum(skipna=False) / np.sqrt(len(own)) if len(tests) == 1 and len(own) else np.nan
-        rows.append((own["statistic"].sum(), own["df"].sum(), z))
+        own = np.isin(test, tests)
+        signed = z[own].sum() / np.sqrt(own.sum()) if len(tests) == 1 and own.any() else np.nan
+        rows.append((np.nansum(statistic[own]), np.nansum(df[own]), signed))
     return pd.DataFrame(rows, index=pd.Index(list(members), name="test"), columns=["statistic", "df", "z"])

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import blas
 
 from sealpop._types import Floats
 from sealpop.inference import Minimum, Problem, descend, polish
@@ -104,7 +105,7 @@ class _Space:
     def reach(self, direction: Floats) -> float:
         """Return the most that a step changes any linear predictor, or any SD."""
         change = predictors(*self.model._links[:3], self.basis @ direction)
-        largest = float(max(change.max(initial=0), -change.min(initial=0)))
+        largest = abs(float(change[blas.idamax(change)])) if len(change) else 0.0
         return max(largest, float(np.abs(direction[self.sds]).max())) if len(self.sds) else largest
 
     def nearest(self, link_values: Floats) -> Floats:
