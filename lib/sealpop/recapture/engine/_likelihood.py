@@ -20,8 +20,8 @@ from ._quadrature import MixedForest
 _ONE_NODE = np.ones((1, 1)), np.ones(1)
 # Below this, batches would not repay the time that it takes to compile or load them.
 _FEWEST_STEPS_TO_BATCH = 1_000
-# The time that one value takes, in nodes of the forest: in a batch's step, and once for the whole forest.
-_COST_IN_BATCH, _COST_IN_FOREST = 0.4, 0.2
+# Measured times, in nodes of the forest: of a batch's step, of a value in it, and of a value in the forest.
+_STEP_COST, _COST_IN_BATCH, _COST_IN_FOREST = 4, 0.25, 0.2
 
 
 class HistoryLikelihood:
@@ -61,7 +61,7 @@ class HistoryLikelihood:
         if process.initial or process.resets or not profiles.uses_covariates:
             return None
         # A batch works out all its values at every step, where the forest shares those that are alike.
-        in_batches = steps / LANES * (1 + _COST_IN_BATCH * profiles.values_per_step)
+        in_batches = steps / LANES * (_STEP_COST + _COST_IN_BATCH * profiles.values_per_step)
         in_forest = profiles.n_steps + _COST_IN_FOREST * len(self._links.member)
         if steps < _FEWEST_STEPS_TO_BATCH or in_batches > in_forest:
             return None
