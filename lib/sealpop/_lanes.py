@@ -65,6 +65,10 @@ def across(value: Any) -> float:
     return value
 
 
+def short_loops() -> None:
+    """In a kernel, say that its loops are too short to gain from being unrolled."""
+
+
 class _Scratch(threading.local):
     def __init__(self) -> None:
         self.buffers: dict[str, Floats] = {}
@@ -219,6 +223,15 @@ def _add_lanes(context: Any, builder: Any, signature: Any, arguments: Any) -> An
     while half := len(terms) // 2:
         terms = [builder.fadd(terms[j], terms[half + j]) for j in range(half)]
     return terms[0]
+
+
+type_callable(short_loops)(lambda context: lambda: types.none)
+
+
+@lower_builtin(short_loops)
+def _prefer_small_code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    builder.function.attributes.add("optsize")
+    return context.get_dummy_value()
 
 
 class _Code:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sealpop._compile import kernel
-from sealpop._lanes import LANES, numbers, scratch, some, where
+from sealpop._lanes import LANES, numbers, scratch, short_loops, some, where
 from sealpop._types import Floats, Ints
 
 from ..histories._histories import MISSED
@@ -170,6 +170,7 @@ def _sum_batches(
     work: Floats,  # (kinds, steps + 1, width, LANES)
     slope_out: Floats,  # (parts, rows)
 ) -> float:
+    short_loops()
     step_start, template_start, first_state, frequency, events, design_row = batches
     set_start, member, constant, total, exponent = sets
     entry, weight, factor_start, factor = products

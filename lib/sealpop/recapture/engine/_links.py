@@ -17,7 +17,7 @@ import numpy as np
 from scipy import sparse
 
 from sealpop._compile import kernel
-from sealpop._lanes import numbers
+from sealpop._lanes import numbers, short_loops
 from sealpop._types import Floats, Ints
 
 SUBTRACTED = -1
@@ -28,6 +28,8 @@ ZERO, ONE = 0, 1
 
 # Keeps exp() and its sums finite; no probability this extreme can be told from 0 or 1.
 _LARGEST_PREDICTOR = 300.0
+# With one sum, each row would wait for the one before to add its share to the intercept's slope.
+_PARTIAL_SUMS = 4
 
 
 class Sets(NamedTuple):
@@ -118,9 +120,9 @@ def predictors(row_start: Ints, column: Ints, element: Floats, coefficients: Flo
 
 def slope_in_coefficients(links: Links, by_row: Floats, n_coefficients: int) -> Floats:
     """Multiply the slope in each predictor by the design matrix."""
-    result = np.zeros(n_coefficients)
+    result = np.zeros(_PARTIAL_SUMS * n_coefficients)
     _multiply(links.row_start, links.column, links.element, True, by_row, result)
-    return result
+    return result[:n_coefficients]
 
 
 @kernel(_nrt=False)
@@ -130,18 +132,24 @@ def _multiply(
     element: Floats,  # (elements,)
     transposed: bool,
     vector: Floats,  # (coefficients,), or (rows,) if transposed
-    result: Floats,  # the other of those shapes, holding zeros
+    result: Floats,  # zeros: (rows,), or if transposed _PARTIAL_SUMS times (coefficients,)
 ) -> None:
     # SciPy's own product takes longer to call than a small model takes to evaluate.
-    for row in range(len(row_start) - 1):
-        if transposed:
-            for j in range(row_start[row], row_start[row + 1]):
-                result[column[j]] += element[j] * vector[row]
-        else:
+    short_loops()
+    if not transposed:
+        for row in range(len(row_start) - 1):
             total = 0.0
             for j in range(row_start[row], row_start[row + 1]):
                 total += element[j] * vector[column[j]]
             result[row] = total
+        return
+    size = len(result) // _PARTIAL_SUMS
+    for row in range(len(row_start) - 1):
+        offset, slope = np.uint32(row % _PARTIAL_SUMS * size), vector[row]
+        for j in range(row_start[row], row_start[row + 1]):
+            result[offset + column[j]] += element[j] * slope
+    for j in range(len(result) - size - 1, -1, -1):
+        result[j] += result[j + size]
 
 
 @kernel(_nrt=False, forceinline=True)
