@@ -15,7 +15,8 @@ from typing import Any
 
 import numba
 from numba.core import caching, ccallback, serialize
-from numba.core.registry import CPUDispatcher
+from numba.core.registry import CPUDispatcher, cpu_target
+from numba.core.runtime import rtsys
 
 from ._fingerprint import fingerprint
 
@@ -57,11 +58,9 @@ class _Cache(caching.FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         # numba would first import all that it needs to compile, which takes longer than most fits.
-        # Machine code needs only the memory manager, and the symbols that `hashing` registers.
-        from numba.core.runtime import rtsys
+        # Machine code needs only the symbols that `hashing` registers, and any memory manager that it names.
         from numba.cpython import hashing  # noqa: F401
 
-        rtsys.initialize(target_context)
         return self._load_overload(sig, target_context)
 
     def _index_key(self, sig: Any, codegen: Any) -> str:
@@ -76,7 +75,10 @@ class _Files:
 
     def load(self, key: str) -> Any:
         try:
-            return pickle.loads(self._path(key).read_bytes())
+            stored = self._path(key).read_bytes()
+            if b"NRT_" in stored:
+                rtsys.initialize(cpu_target.target_context)
+            return pickle.loads(stored)
         except Exception:
             return None  # absent or damaged: compile afresh
 

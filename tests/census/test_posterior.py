@@ -146,6 +146,15 @@ def test_short_chains_warn(method, chains):
         getattr(CensusModel(DAY, COUNT, TENURE), method)(seed=1, draws=40, chains=chains)
 
 
+@pytest.mark.parametrize("chains", [1, 3, 5])
+def test_every_chain_is_its_own_sample_however_many_share_the_lanes(posterior, chains):
+    draws = CensusModel(DAY, COUNT, TENURE).sample(seed=2, draws=4000, chains=chains).draws["N"]
+    mean, sd = posterior["N"].mean(), posterior["N"].std()
+    assert draws.mean(axis=1) == pytest.approx([mean] * chains, abs=0.15 * sd)
+    assert draws.std(axis=1) == pytest.approx([sd] * chains, rel=0.15)
+    assert len(set(draws[:, -1])) == chains
+
+
 def test_band_of_a_new_count_adds_poisson_scatter(posterior):
     curve, fresh = (posterior.predict([58], new_counts=new).iloc[0] for new in (False, True))
     curve_sd, fresh_sd = ((band["upper"] - band["lower"]) / 3.92 for band in (curve, fresh))

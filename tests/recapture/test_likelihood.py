@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -257,3 +258,15 @@ def test_batches_serve_animals_that_all_differ_and_agree_with_the_forest(codes, 
     vector, _ = random_coefficients(model, rng)
     assert model.loglik_and_gradient(vector)[0] == pytest.approx(model.log_probabilities(vector).sum())
     assert_exact_gradient(model, vector)
+
+
+@given(studies(2), st.integers(1, 9))
+def test_the_size_of_the_forests_blocks_changes_nothing(study, block):
+    histories, rng = study
+    whole = Multistate(histories, phi="~ x", p="~ time")
+    vector, _ = random_coefficients(whole, rng)
+    loglik, gradient = whole.loglik_and_gradient(vector)
+    with mock.patch("sealpop.recapture.engine._forest._NODES_IN_BLOCK", block):
+        found = Multistate(histories, phi="~ x", p="~ time").loglik_and_gradient(vector)
+    assert found[0] == pytest.approx(loglik)
+    assert found[1] == pytest.approx(gradient, abs=1e-9)
