@@ -18,8 +18,8 @@ from ._chain import Chain, pass_to_values
 from ._sweeps import sweep_back, sweep_forward, wire
 
 _LONG_GAP = 24
-_PARENT, _CELL, _WEIGHT_ROW, _DEPTH, _NEXT = range(5)
-# Nodes are made row by row, as the matrices lie in memory. So many are swept together, to fit in the cache.
+_PARENT, _CELL, _WEIGHT_ROW, _DEPTH, _NEXT = range(5)  # columns of the table of nodes
+# Nodes are made row by row, as the matrices lie in memory. A block of this many stays in the cache.
 _NODES_IN_BLOCK = 4096
 
 
@@ -54,40 +54,8 @@ class Forest:
         frequency: Ints,
     ) -> None:
         self.chain = chain
-        process, states = chain.process, chain.process.n_states
-        # One more place at the end, which the -1 of a missed occasion picks.
-        seen_as = np.r_[np.arange(len(process.codes) + 1), -1]
-        settles, starts_in = np.r_[chain.only_state, -1], np.full(len(seen_as), -1)
-        for event, state in process.first_state.items():
-            starts_in[event] = state
-        for event, (seen, state, _) in process.resets.items():
-            seen_as[event], settles[event], starts_in[event] = seen, state, state
-
-        # Nodes 0 to states - 1 are the roots "known to be in this state".
-        first_event = events[np.arange(len(events)), first]
-        start = starts_in[first_event]
-        unsure = np.flatnonzero(start < 0)
-        roots, root = np.unique(chain.initial_row[release[unsure]] + first_event[unsure], return_inverse=True)
-        start[unsure] = states + root
-        n_roots, n_steps = states + len(roots), int((end - first).sum())
-        nodes = np.zeros((n_roots + n_steps, 5), dtype=np.int32)
-        nodes[:n_roots, _PARENT], nodes[:n_roots, _WEIGHT_ROW] = range(n_roots), np.r_[:states, roots]
-        pieces = np.empty(
-            (2, len(events) + np.count_nonzero(events > 0) + n_steps * (settles[0] >= 0)), np.int32
-        )
-        n_nodes, n_pieces = _grow(
-            np.ascontiguousarray(events, dtype=np.int16),
-            np.array([start, first, end, first_step], dtype=np.int64),
-            np.array([seen_as, settles], dtype=np.int64),
-            np.array([chain.move_cell, chain.event_row], dtype=np.int64),
-            *chain.weight_entry.shape,
-            n_roots,
-            np.zeros(1 << (n_steps // 4).bit_length(), dtype=np.int32),
-            nodes,
-            pieces,
-        )
-        self.n_rows, self.piece_row = len(events), pieces[0, :n_pieces].copy()
-        nodes, piece_node = nodes[:n_nodes], pieces[1, :n_pieces]
+        nodes, self.piece_row, piece_node = _follow(chain, events, first, end, release, first_step)
+        self.n_rows, n_nodes = len(events), len(nodes)
         count = np.bincount(piece_node, frequency[self.piece_row], n_nodes).astype(float)
         level = np.arange(n_nodes) // _NODES_IN_BLOCK * events.shape[1] + nodes[:, _DEPTH]
         # With the counted nodes of a level together, the processor can foresee which need a logarithm.
@@ -136,6 +104,45 @@ class Forest:
         by_node = np.zeros((nodes, *lanes))
         sweep_forward(*self._wiring, entries, *work, counted, by_node)
         return by_node, work
+
+
+def _follow(
+    chain: Chain, events: Ints, first: Ints, end: Ints, release: Ints, first_step: Ints
+) -> tuple[Ints, Ints, Ints]:
+    """Return the table of nodes in the order in which they are met, and each piece's row and node."""
+    process, states = chain.process, chain.process.n_states
+    # One more place at the end, which the -1 of a missed occasion picks.
+    seen_as = np.r_[np.arange(len(process.codes) + 1), -1]
+    settles, starts_in = np.r_[chain.only_state, -1], np.full(len(seen_as), -1)
+    for event, state in process.first_state.items():
+        starts_in[event] = state
+    for event, (seen, state, _) in process.resets.items():
+        seen_as[event], settles[event], starts_in[event] = seen, state, state
+
+    # Nodes 0 to states - 1 are the roots "known to be in this state".
+    first_event = events[np.arange(len(events)), first]
+    start = starts_in[first_event]
+    unsure = np.flatnonzero(start < 0)
+    roots, root = np.unique(chain.initial_row[release[unsure]] + first_event[unsure], return_inverse=True)
+    start[unsure] = states + root
+    n_roots, n_steps = states + len(roots), int((end - first).sum())
+    nodes = np.zeros((n_roots + n_steps, 5), dtype=np.int32)
+    nodes[:n_roots, _PARENT], nodes[:n_roots, _WEIGHT_ROW] = range(n_roots), np.r_[:states, roots]
+    # Each row can end one piece of its own, and each event that settles the state another.
+    most_pieces = len(events) + (n_steps if settles[0] >= 0 else np.count_nonzero(events > 0))
+    pieces = np.empty((2, most_pieces), dtype=np.int32)
+    n_nodes, n_pieces = _grow(
+        np.ascontiguousarray(events, dtype=np.int16),
+        np.array([start, first, end, first_step], dtype=np.int64),
+        np.array([seen_as, settles], dtype=np.int64),
+        np.array([chain.move_cell, chain.event_row], dtype=np.int64),
+        *chain.weight_entry.shape,
+        n_roots,
+        np.zeros(1 << (n_steps // 4).bit_length(), dtype=np.int32),
+        nodes,
+        pieces,
+    )
+    return nodes[:n_nodes], pieces[0, :n_pieces].copy(), pieces[1, :n_pieces]
 
 
 @kernel(_nrt=False)

@@ -65,22 +65,19 @@ def _connect(
     for node in range(len(steps)):
         parent, cell, row = steps[node, 0], steps[node, 1], steps[node, 2]
         nodes[node, _PARENT], nodes[node, _FIRST_SLOT], nodes[node, _FIRST_EDGE] = parent, slot, edge
+        # A root's moves lead from the source to every state, with certainty.
         root = parent == node
-        begin, end = nodes[parent, _FIRST_SLOT], nodes[parent + 1, _FIRST_SLOT]
-        for above in range(_SOURCE if root else begin, _SOURCE + 1 if root else end):
+        first_above = _SOURCE if root else nodes[parent, _FIRST_SLOT]
+        for above in range(first_above, _SOURCE + 1 if root else nodes[parent + 1, _FIRST_SLOT]):
             state = slots[above, _STATE]
-            for move in range(
-                0 if root else move_start[state], len(latest) if root else move_start[state + 1]
-            ):
+            first_move = 0 if root else move_start[state]
+            for move in range(first_move, len(latest) if root else move_start[state + 1]):
                 to, entry = move if root else move_to[move], ONE if root else moves[cell, move]
-                if entry == ZERO or weight_entry[row, to] == ZERO:
+                weight = weight_entry[row, to]
+                if entry == ZERO or weight == ZERO:
                     continue
                 if latest[to] < nodes[node, _FIRST_SLOT]:
-                    slots[slot, _NODE], slots[slot, _WEIGHT], slots[slot, _STATE] = (
-                        node,
-                        weight_entry[row, to],
-                        to,
-                    )
+                    slots[slot, _NODE], slots[slot, _WEIGHT], slots[slot, _STATE] = node, weight, to
                     latest[to] = slot
                     slot += 1
                 if edge < len(edges):
