@@ -81,9 +81,10 @@ def sampler() -> Figures:
 
 def covariate() -> Figures:
     usual, tenfold = simulate(5000), simulate(50_000)
-    larger = time_fits(lambda: with_covariate(tenfold), 1)["seconds"]
+    larger = time_fits(lambda: with_covariate(tenfold), 3)["seconds"]
     figures = time_fits(lambda: with_covariate(usual), 5)
-    return figures | {"time at ten times the animals": [larger[0] / statistics.median(figures["seconds"])]}
+    ratio = statistics.median(larger) / statistics.median(figures["seconds"])
+    return figures | {"time at ten times the animals": [ratio]}
 
 
 def multistate() -> Figures:
