@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
-from scipy.special import expit, softmax
+from scipy.special import expit, logsumexp, softmax
 
 from sealpop import inference, matrix, recapture
 from sealpop.studies import steller
@@ -167,14 +167,23 @@ def test_known_growth_is_recovered_over_many_studies(study):
     assert (spread < without_series.sd).all()
 
 
+def importance_sample(model, seed):
+    """Draw around the peaks for several priors of σ, since growth is far less certain in σ's upper tail."""
+    rng, proposals = np.random.default_rng(seed), []
+    for typical in (0.03, 0.1, 0.3, 1.0):
+        moved = steller.IntegratedModel(model.recapture, model.series, typical_sigma=typical)
+        peak = inference.find_mode(moved.log_density, moved.mode())
+        proposals.append(stats.multivariate_t(peak.point, np.linalg.inv(peak.curvature), df=8, seed=rng))
+    points = np.vstack([each.rvs(1000) for each in proposals])
+    proposed = logsumexp([each.logpdf(points) for each in proposals], axis=0)
+    return points, softmax([model.log_density(x)[0] for x in points] - proposed)
+
+
 @pytest.mark.slow
 def test_draws_agree_with_importance_sampling(study):
     model = study[0]
     summary = model.sample(seed=1, chains=1, tune=100, draws=300, warn=False).summary()
-    peak = inference.find_mode(model.log_density, model.mode())
-    proposal = stats.multivariate_t(peak.point, np.linalg.inv(peak.curvature), df=5, seed=1)
-    points = proposal.rvs(2000)
-    weights = softmax([model.log_density(x)[0] for x in points] - proposal.logpdf(points))
+    points, weights = importance_sample(model, seed=1)
     for name in ("growth East", "growth West", "survival West pup"):
         values, drawn = model.quantities(points)[name], summary.loc[name]
         error = drawn.sd * np.sqrt(1 / drawn.ess + weights @ weights)
