@@ -27,6 +27,8 @@ CHROMIUM = os.environ.get("SEALPOP_CHROMIUM") or next(
     filter(None, map(shutil.which, ["google-chrome", "chromium", "chromium-browser"])), None
 )
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+# Playwright could refuse the requests instead, but would turn the cache off to do so.
+OFFLINE = ["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
 
 SLIDER_PAGES = [page for page in find_pages() if "book.slider(" in page.read_text(encoding="utf-8")]
 
@@ -70,26 +72,44 @@ def browser():
     # The other tests may be using every core.
     expect.set_options(timeout=60_000)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET + OFFLINE)
 
 
-@pytest.fixture
-def phone(browser, address):
-    """A tab of a phone's width. An outside request or an error in it fails the test."""
+@pytest.fixture(scope="module")
+def watched_tab(browser, address):
+    """A tab of a phone's width, and its faults so far. Tests share it, so that scripts load only once."""
     tab, faults = browser.new_page(viewport={"width": 375, "height": 740}), []
-
-    def refuse(route):
-        faults.append(f"outside request: {route.request.url}")
-        route.abort()
-
-    tab.route(lambda url: not url.startswith(f"{address}/"), refuse)
+    tab.on(
+        "request",
+        lambda request: request.url.startswith(f"{address}/") or faults.append(f"outside: {request.url}"),
+    )
     tab.on(
         "console", lambda message: message.type == "error" and faults.append((message.text, message.location))
     )
     tab.on("pageerror", lambda error: faults.append(str(error)))
+    return tab, faults
+
+
+@pytest.fixture
+def phone(watched_tab):
+    """An outside request or an error in this tab fails the test."""
+    tab, faults = watched_tab
+    faults.clear()
     yield tab
-    tab.close()
+    tab.goto("about:blank")
     assert faults == []
+
+
+def test_an_outside_request_is_refused_and_noticed_as_an_error_is(watched_tab, address):
+    tab, faults = watched_tab
+    tab.goto(f"{address}/{PAGES[0]}.html")
+    # Our own server, under a name that the browser may not look up.
+    elsewhere = address.replace("127.0.0.1", "localhost") + "/scorecard.csv"
+    reaches = "url => fetch(url, {mode: 'no-cors'}).then(() => true, () => false)"
+    assert tab.evaluate(reaches, f"{address}/scorecard.csv") and not tab.evaluate(reaches, elsewhere)
+    tab.add_script_tag(content="console.error('logged'); throw Error('thrown')")
+    tab.goto("about:blank")
+    assert all(fault in str(faults) for fault in (f"outside: {elsewhere}", "logged", "thrown"))
 
 
 @pytest.mark.parametrize("page", PAGES)
@@ -183,7 +203,6 @@ def lab(tmp_path):
 def test_a_chapter_reads_in_jupyterlab_as_the_page_does(browser, lab):
     with browser.new_context(viewport={"width": 1200, "height": 20_000}) as context:
         tab = context.new_page()
-        tab.route(lambda url: not url.startswith(f"{lab}/"), lambda route: route.abort())
         tab.goto(f"{lab}/lab/tree/demaster1981.ipynb?token=test")
         notebook = tab.locator(".jp-Notebook")
         expect(notebook).to_contain_text("DeMaster, Douglas P. (1981)", timeout=120_000)
