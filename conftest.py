@@ -1,10 +1,13 @@
 """Which tests run, in what order, and the settings of the kernels that nbval starts."""
 
+import gc
 import os
 
 import pytest
+from jupyter_client import KernelManager
 
 from tools.execute import KERNEL_VARIABLES, missing_data
+from tools.kernels import Kernels
 from tools.notebooks import read_notebook
 
 os.environ.update(KERNEL_VARIABLES)
@@ -14,6 +17,7 @@ _ONE_CORE = {"LOKY_MAX_CPU_COUNT": os.environ.pop("LOKY_MAX_CPU_COUNT")}
 
 def pytest_addoption(parser):
     parser.addoption("--quick", action="store_true", help="leave out the notebooks and the tests marked slow")
+    parser.addoption("--fresh-kernels", action="store_true", help="start each notebook's kernel from nothing")
 
 
 def pytest_ignore_collect(collection_path, config):
@@ -32,6 +36,20 @@ def pytest_collection_modifyitems(config, items):
     # The longest notebooks start first, so that the workers finish together.
     seconds = {path: found.metadata.get("sealpop", {}).get("seconds", 0) for path, found in notebooks.items()}
     items.sort(key=lambda item: -seconds.get(item.path, 0))
+
+
+def pytest_collection_finish(session):
+    gc.freeze()  # the modules and the tests all live on, so a search for garbage among them finds none
+    notebooks = {item.path for item in session.items if item.path.suffix == ".ipynb"}
+    to_fork = 0 if session.config.getoption("fresh_kernels") else len(notebooks)
+    kernels, patch = Kernels(to_fork, os.environ | _ONE_CORE), pytest.MonkeyPatch()
+    # nbval has no hook for the way its kernels start.
+    patch.setattr(
+        "nbval.kernel.KernelManager",
+        lambda **given: kernels.provide_for(KernelManager(transport_encryption="auto", **given)),
+    )
+    session.config.add_cleanup(kernels.close)
+    session.config.add_cleanup(patch.undo)
 
 
 @pytest.hookimpl(wrapper=True)

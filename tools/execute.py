@@ -10,6 +10,7 @@ from importlib.metadata import distributions
 from pathlib import Path
 
 import nbformat
+from jupyter_client import AsyncKernelManager
 from nbformat import NotebookNode
 
 from tools.kernels import Kernels
@@ -101,9 +102,8 @@ class Runner:
         from nbclient import NotebookClient
         from nbclient.exceptions import CellExecutionError, DeadKernelError
 
-        client = NotebookClient(
-            notebook, kernels.manager(), timeout=None, record_timing=False, coalesce_streams=True
-        )
+        manager = kernels.provide_for(AsyncKernelManager(transport_encryption="auto"))
+        client = NotebookClient(notebook, manager, timeout=None, record_timing=False, coalesce_streams=True)
         started = time.perf_counter()
         try:
             client.execute(cwd=str(page.parent), env=kernels.variables, cleanup_kc=True)

@@ -8,9 +8,9 @@ import sys
 import threading
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from jupyter_client import AsyncKernelManager
+from jupyter_client import KernelManager
 from jupyter_client.provisioning import LocalProvisioner
 
 # Windows cannot fork, and macOS's own libraries do not survive it.
@@ -18,17 +18,19 @@ CAN_FORK = sys.platform == "linux"
 # Fewer kernels are quicker to start afresh, each importing only what it needs.
 _FEWEST_TO_FORK = 3
 
+_Manager = TypeVar("_Manager", bound=KernelManager)
+
 
 class Kernels:
-    """Gives managers of `count` new kernels that have these environment `variables`, until it is closed."""
+    """Starts `count` new kernels that have these environment `variables`, until it is closed."""
 
     def __init__(self, count: int, variables: Mapping[str, str]) -> None:
         self.variables, self._lock = variables, threading.Lock()
         self._forks = CAN_FORK and count >= _FEWEST_TO_FORK
         self._parent: subprocess.Popen[str] | None = None
 
-    def manager(self) -> AsyncKernelManager:
-        manager = AsyncKernelManager(transport_encryption="auto")
+    def provide_for(self, manager: _Manager) -> _Manager:
+        """Have `manager` fork its kernel, where that is possible and quicker."""
         if self._forks:
             manager.provisioner = _Forking(kernel_spec=manager.kernel_spec, parent=manager)
             manager.provisioner.kernels = self
