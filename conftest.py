@@ -17,7 +17,6 @@ _ONE_CORE = {"LOKY_MAX_CPU_COUNT": os.environ.pop("LOKY_MAX_CPU_COUNT")}
 
 def pytest_addoption(parser):
     parser.addoption("--quick", action="store_true", help="leave out the notebooks and the tests marked slow")
-    parser.addoption("--fresh-kernels", action="store_true", help="start each notebook's kernel from nothing")
 
 
 def pytest_ignore_collect(collection_path, config):
@@ -41,7 +40,7 @@ def pytest_collection_modifyitems(config, items):
 def pytest_collection_finish(session):
     gc.freeze()  # the modules and the tests all live on, so a search for garbage among them finds none
     notebooks = {item.path for item in session.items if item.path.suffix == ".ipynb"}
-    to_fork = 0 if session.config.getoption("fresh_kernels") else len(notebooks)
+    to_fork = 0 if os.environ.get("SEALPOP_FRESH_KERNELS") == "1" else len(notebooks)
     kernels, patch = Kernels(to_fork, os.environ | _ONE_CORE), pytest.MonkeyPatch()
     # nbval has no hook for the way its kernels start.
     patch.setattr(

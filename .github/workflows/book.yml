@@ -27,7 +27,9 @@ jobs:
       - run: python make.py data
       # The browser tests read the built book, in the Chrome that the runner's image provides.
       - run: python make.py book
-      - run: python make.py test --fresh-kernels
+      - run: python make.py test
+        env:
+          SEALPOP_FRESH_KERNELS: "1"
       - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html

@@ -15,9 +15,9 @@ from tools import ROOT, kernels
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("options", [[], ["--fresh-kernels"]], ids=["default", "fresh"])
-def test_only_a_wrong_output_or_an_error_fails_in_either_kind_of_kernel(tmp_path, options):
-    forked = kernels.CAN_FORK and not options
+@pytest.mark.parametrize("fresh", ["", "1"], ids=["default", "fresh"])
+def test_only_a_wrong_output_or_an_error_fails_in_either_kind_of_kernel(tmp_path, fresh):
+    forked = kernels.CAN_FORK and not fresh
     stored = {
         "right": (
             "import os, sys; print('numba' in sys.modules, os.getenv('LOKY_MAX_CPU_COUNT'))",
@@ -31,9 +31,9 @@ def test_only_a_wrong_output_or_an_error_fails_in_either_kind_of_kernel(tmp_path
         nbformat.write(new_notebook(cells=[cell]), tmp_path / f"{name}.ipynb")
     shutil.copy(ROOT / "conftest.py", tmp_path)
     result = subprocess.run(
-        [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "-rA", "--color=no", *options],
+        [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "-rA", "--color=no"],
         cwd=tmp_path,
-        env=os.environ | {"PYTHONPATH": str(ROOT)},
+        env=os.environ | {"PYTHONPATH": str(ROOT), "SEALPOP_FRESH_KERNELS": fresh},
         capture_output=True,
         text=True,
     )
